@@ -11,11 +11,12 @@ def main(parts: list[str]) -> None:
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
     import commands
     import looks
+    import page
     import peers
     import rates
 
     tables = {"peers": peers.table, "commands": commands.table, "growth": commands.growth, "rates": rates.table}
-    tables |= {"looks": looks.table, "cases": commands.cases}
+    tables |= {"looks": looks.table, "cases": commands.cases, "page": page.table}
     for part in parts or tables:
         for line, row in enumerate(tables[part](REPEATS)):
             print(f"| {' | '.join(row)} |", flush=True)
