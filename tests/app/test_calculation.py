@@ -22,15 +22,16 @@ def test_a_plot_that_the_check_overtakes_is_shown_only_if_nothing_is_in_doubt(do
 
         async def run(job, *arguments, progress=None):
             if job is results.preview:
-                return SimpleNamespace(state="early", plots="ab")
+                return SimpleNamespace(state="early", plots=dict.fromkeys("ab"))
             if job is results.cross_check:
                 await started.wait()
                 checked.set()
-                return SimpleNamespace(state="late", plots="ab", parts={"doubts": doubts})
+                return SimpleNamespace(state="late", plots=dict.fromkeys("ab"), parts={"doubts": doubts})
             started.set()
             await checked.wait()
-            made.append(arguments[::-1])
-            return arguments[0]
+            state, names = arguments
+            made.extend((name, state) for name in names)
+            return dict.fromkeys(names, state)
 
         tasks = []
 

@@ -108,7 +108,7 @@ class Bench:
             if old is not None and old.shown is not None:
                 self.earlier, self.earlier_figures = old.shown, self.earlier_figures | old.figures
             self.calculation = Calculation(self.tab, source, self.uploads)
-        self.tab.refresh()
+        self.tab.refresh_soon()
 
     async def _survey(self, key: tuple[Any, ...]) -> None:
         surveys = self._surveys  # An upload replaces them, and this one is then lost.

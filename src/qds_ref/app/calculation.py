@@ -15,8 +15,8 @@ from qds_ref.harness.settings import Settings
 Stage = Literal["computing", "checking", "ended", "refused", "cancelled", "broken"]
 
 _PLOTS_AT_ONCE = max(3, min(Settings().processes, 5))
-#: GOahead's three graphs are drawn first, together.
-_FIRST = ("probabilities-by-effect", "probabilities-by-size", "cutoffs-by-size")
+#: GOahead's three graphs are drawn first. The two by size are one job, since they share their closed forms.
+_FIRST = (("probabilities-by-size", "cutoffs-by-size"), ("probabilities-by-effect",))
 #: How long the cross-check leaves the processors to the first plots.
 _HEAD_START = 1.5
 
@@ -83,18 +83,20 @@ class Calculation:
     async def _draw(self) -> None:
         """Each plot that does not show the latest results, from those that are the latest at its turn."""
 
-        async def draw_in_turn(waiting: Iterator[str]) -> None:
-            for name in waiting:
-                if (shown := self.shown) is None or self._drawn_from.get(name) is shown:
+        async def draw_in_turn(waiting: Iterator[list[str]]) -> None:
+            for names in waiting:
+                if (shown := self.shown) is None or self._drawn_from.get(names[0]) is shown:
                     continue
                 try:
-                    self.figures[name] = await self._tab.run(results.figure, shown.state, name)
+                    self.figures |= await self._tab.run(results.figures, shown.state, names)
                 except JobError as error:
-                    self.figures[name] = Figure("", f"This plot cannot be made. {error}")
-                self._drawn_from[name] = shown
+                    self.figures |= dict.fromkeys(names, Figure("", f"This plot cannot be made. {error}"))
+                self._drawn_from[names[0]] = shown
                 self._tab.refresh()
 
-        names = list(self.shown.plots if self.shown else ())
-        for is_first in (True, False):
-            waiting = iter([name for name in names if (name in _FIRST) == is_first])
+        plots = self.shown.plots if self.shown else {}
+        first = [[name for name in job if name in plots] for job in _FIRST]
+        others = [[name] for name in plots if not any(name in job for job in _FIRST)]
+        for jobs in (first, others):
+            waiting = filter(None, jobs)
             await asyncio.gather(*(draw_in_turn(waiting) for _ in range(_PLOTS_AT_ONCE)))

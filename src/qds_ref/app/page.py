@@ -177,7 +177,6 @@ def _connect(workers: Workers, input: Inputs, session: Session) -> None:
         message = input.message()
         if "typed" in message:
             visit.panels[message["panel"]].edit(message)
-            visit.tab.refresh()
         else:
             visit.attempt(message["panel"], lambda: visit.act(message["panel"], message["action"], message["argument"]))
 

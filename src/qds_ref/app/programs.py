@@ -171,6 +171,7 @@ class ProgramTest:
     def edit(self, message: Mapping[str, Any]) -> None:
         """Take all that was typed."""
         self.revision, self._typed, self.messages = message["revision"], message["typed"], []
+        self._tab.refresh()
 
     def _options(self, part: str) -> dict[str, Any]:
         options = program_form(self._typed).document

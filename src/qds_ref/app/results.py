@@ -238,13 +238,16 @@ def cross_check(state: bytes, progress: Progress) -> Shown:
     return Screen(run_design(Case(NAME, design), SETTINGS, progress), design).shown()
 
 
-def figure(state: bytes, name: str) -> Figure:
-    """One plot. Until the check ends, its markers say so, and the stamp is left out so that nothing moves."""
-    screen = Screen.of(state)
-    plot = screen.plot(name)
+def _figure(screen: Screen, plot: Plot) -> Figure:
     try:
         chart = plot.make()
-        svg = draw_svg(chart, plot.title, screen.stamp if screen.is_checked else "")
+        svg = draw_svg(chart, plot.title, screen.stamp if screen.is_checked else "", outlines=False)
     except Exception as error:
         return Figure("", plain(f'The plot "{plot.title}" cannot be made. {why_missing(error)}'))
     return Figure(svg, screen.caption(chart))
+
+
+def figures(state: bytes, names: Sequence[str]) -> dict[str, Figure]:
+    """Plots by name. Until the check ends, their markers say so, and the stamp is left out so that nothing moves."""
+    screen = Screen.of(state)
+    return {name: _figure(screen, screen.plot(name)) for name in names}

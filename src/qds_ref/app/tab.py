@@ -11,6 +11,8 @@ from qds_ref.app.workers import Progress, Workers
 
 T = TypeVar("T")
 
+_MOMENT = 0.1
+
 
 class Tab:
     """`changed` is set whenever something that the page shows may have changed."""
@@ -24,6 +26,10 @@ class Tab:
     def refresh(self) -> None:
         """Have the page brought up to date."""
         self.changed.set()
+
+    def refresh_soon(self) -> None:
+        """The same, after a moment. An answer that comes sooner spares the browser one drawing of the page."""
+        asyncio.get_running_loop().call_later(_MOMENT, self.refresh)
 
     def start(self, work: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         """Run something in the background, until the tab closes at the latest."""

@@ -20,7 +20,6 @@ _WIDTH = 6.2
 #: Roughly the share of a panel's width that one letter of a label takes.
 _LETTER = 0.0143
 _LINE_HEIGHT = 12.5
-_PNG_DPI = 200
 
 #: Fill, colour of the hatching, and hatching.
 _FILLS = {
@@ -60,14 +59,16 @@ def draw(chart: Chart, title: str, stamp: str) -> tuple[str, bytes]:
         return as_svg(figure), png
 
 
-def draw_svg(chart: Chart, title: str, stamp: str) -> str:
+def draw_svg(chart: Chart, title: str, stamp: str, *, outlines: bool = True) -> str:
     """The SVG alone, which is quicker."""
     with _drawn(chart, title, stamp) as figure:
-        return as_svg(figure)
+        return as_svg(figure, outlines=outlines)
 
 
 @contextmanager
 def _drawn(chart: Chart, title: str, stamp: str) -> Iterator["Figure"]:
+    from qds_ref.reports.layout import lay_out
+
     heights = [_height(panel, len(chart.panels)) for panel in chart.panels]
     with new_figure(_WIDTH, sum(heights) + 0.65 * len(heights) + 0.75) as figure:
         grid = figure.subplots(len(heights), squeeze=False, height_ratios=heights)[:, 0]
@@ -76,8 +77,6 @@ def _drawn(chart: Chart, title: str, stamp: str) -> Iterator["Figure"]:
                 _draw_table(axes, panel)
             else:
                 _draw_panel(axes, panel, needs_label=below is None or below.x.label != panel.x.label)
-        heading = f"{stamp}\n{title}" if stamp else title
-        figure.suptitle(heading, x=0.008, ha="left", size=10.5, weight="bold", color=BAD if stamp else ACCENT)
         entries = {name: art for axes in grid for art, name in zip(*axes.get_legend_handles_labels(), strict=True)}
         if not chart.rows:
             entries["Closed form alone, not cross-checked"] = grid[0].plot([], [], " ")[0]
@@ -88,20 +87,11 @@ def _drawn(chart: Chart, title: str, stamp: str) -> Iterator["Figure"]:
             columns = max(1, len(names))
         figure.set_figheight(figure.get_figheight() + 0.19 * (math.ceil(len(names) / columns) - 1 + bool(stamp)))
         handles = [entries[name] for name in names]
-        figure.legend(handles, names, loc="outside lower center", ncols=columns, fontsize=8.5, handlelength=2.6)
-        _lay_out(figure)
+        legend = figure.legend(handles, names, loc="lower center", ncols=columns, fontsize=8.5, handlelength=2.6)
+        words, top = f"{stamp}\n{title}" if stamp else title, 1 - 0.05 / figure.get_figheight()
+        heading = figure.text(0.008, top, words, va="top", size=10.5, weight="bold", color=BAD if stamp else ACCENT)
+        lay_out(figure, list(grid), heights, heading, legend)
         yield figure
-
-
-def _lay_out(figure: "Figure") -> None:
-    """Once, and with the PNG's measures of text. A figure that keeps its layout engine is drawn twice for each file."""
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-    FigureCanvasAgg(figure)
-    figure.set_dpi(_PNG_DPI)
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-    figure.set_layout_engine(None)
 
 
 def _height(panel: Panel, panels: int) -> float:
