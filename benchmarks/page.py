@@ -1,4 +1,4 @@
-"""Time the web page from a keystroke to its answer. Needs Chromium on the PATH, which shares the server's processors."""
+"""Time the web page from a keystroke to its answer. Needs Chromium, which shares the server's processors."""
 
 import re
 import shutil

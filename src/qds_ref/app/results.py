@@ -26,6 +26,7 @@ from qds_ref.reports.drawing import draw_svg
 from qds_ref.reports.page import Page, _provenance
 from qds_ref.reports.scale import capital
 from qds_ref.reports.text import plain
+from qds_ref.reports.variants import drafting
 from qds_ref.reports.verdicts import VERDICTS, flagged
 
 #: The id of every design, and the name of its file, so that `qds-ref run` gives the same ids.
@@ -240,7 +241,8 @@ def cross_check(state: bytes, progress: Progress) -> Shown:
 
 def _figure(screen: Screen, plot: Plot) -> Figure:
     try:
-        chart = plot.make()
+        with drafting(not screen.is_checked):
+            chart = plot.make()
         svg = draw_svg(chart, plot.title, screen.stamp if screen.is_checked else "", outlines=False)
     except Exception as error:
         return Figure("", plain(f'The plot "{plot.title}" cannot be made. {why_missing(error)}'))

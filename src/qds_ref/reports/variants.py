@@ -1,7 +1,9 @@
 """Curves, from the closed form of variants of a design."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +24,20 @@ from qds_ref.reports.description import ResultRows, pick
 #: The processor time after which a curve starts no further variant.
 SECONDS_FOR_A_CURVE = 2.0
 _FEWEST_POINTS = 3
+#: A draft ends sooner, once it has enough points to show the curve's shape.
+SECONDS_FOR_A_DRAFT = 0.15
+_POINTS_FOR_A_DRAFT = 9
+_is_draft = ContextVar("is_draft", default=False)
+
+
+@contextmanager
+def drafting(is_draft: bool) -> Iterator[None]:
+    """Inside this block, curves are drafts, which will be made again in full."""
+    token = _is_draft.set(is_draft)
+    try:
+        yield
+    finally:
+        _is_draft.reset(token)
 
 
 def resized(trial: Trial, endpoint: Endpoint, size: int) -> dict[str, Any]:
@@ -79,9 +95,11 @@ class Variants:
 
     @cached_property
     def _variants(self) -> dict[float, Sequence[Exact]]:
-        variants, written, start = {}, self.design.as_written(), time.process_time()
+        variants: dict[float, Sequence[Exact]] = {}
+        written, start = self.design.as_written(), time.process_time()
         for value in self._order:
-            if time.process_time() - start > SECONDS_FOR_A_CURVE:
+            will_do = _is_draft.get() and len(variants) >= _POINTS_FOR_A_DRAFT
+            if time.process_time() - start > (SECONDS_FOR_A_DRAFT if will_do else SECONDS_FOR_A_CURVE):
                 self._is_cut_short = True
                 break
             keys = {key: part for key, part in {**written, **self.change(value)}.items() if part is not None}
@@ -111,7 +129,8 @@ class Variants:
     def note(self) -> str:
         """What a caption must add about the points. It is empty, or starts with a space."""
         count = len(self._variants) + len(self.own)
-        return f" This design is slow to compute, so straight lines join just {count} points." * self._is_cut_short
+        why = "Until the cross-check ends," if _is_draft.get() else "This design is slow to compute, so"
+        return f" {why} straight lines join just {count} points." * self._is_cut_short
 
     @property
     def size_note(self) -> str:
