@@ -108,7 +108,7 @@ def test_a_value_is_marked_until_it_is_checked(uploads, checked):
     assert early.verdict is None
     assert all(value.text.endswith("[not yet checked]") for value in early.values.values())
     assert 'class="unchecked"' in early.parts["answer"]
-    assert "not yet checked" in results.figures(early.state, ["zones"])["zones"].caption
+    assert "not yet checked" in results.figure(*results.sketches(early.state, ["zones"])).caption
     assert b"not yet checked" in downloads.of_design(early.state, "results.csv")[1]
     for what in ("board.pdf", "evidence.zip"):
         with pytest.raises(InputError, match="needs the cross-check"):

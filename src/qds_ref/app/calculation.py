@@ -15,7 +15,7 @@ from qds_ref.harness.settings import Settings
 Stage = Literal["computing", "checking", "ended", "refused", "cancelled", "broken"]
 
 _PLOTS_AT_ONCE = max(3, min(Settings().processes, 5))
-#: GOahead's three graphs are drawn first. The two by size are one job, since they share their closed forms.
+#: GOahead's three graphs are drawn first. The two by size share their closed forms.
 _FIRST = (("probabilities-by-size", "cutoffs-by-size"), ("probabilities-by-effect",))
 #: How long the cross-check leaves the processors to the first plots.
 _HEAD_START = 1.5
@@ -88,7 +88,9 @@ class Calculation:
                 if (shown := self.shown) is None or self._drawn_from.get(names[0]) is shown:
                     continue
                 try:
-                    self.figures |= await self._tab.run(results.figures, shown.state, names)
+                    sketches = await self._tab.run(results.sketches, shown.state, names)
+                    drawn = await asyncio.gather(*(self._tab.run(results.figure, sketch) for sketch in sketches))
+                    self.figures |= zip(names, drawn, strict=True)
                 except JobError as error:
                     self.figures |= dict.fromkeys(names, Figure("", f"This plot cannot be made. {error}"))
                 self._drawn_from[names[0]] = shown

@@ -239,17 +239,40 @@ def cross_check(state: bytes, progress: Progress) -> Shown:
     return Screen(run_design(Case(NAME, design), SETTINGS, progress), design).shown()
 
 
-def _figure(screen: Screen, plot: Plot) -> Figure:
+@dataclass(frozen=True)
+class Sketch:
+    """A plot that is ready to be drawn. Without `chart`, the caption says why there is none."""
+
+    chart: Chart | None
+    title: str
+    stamp: str
+    caption: str
+
+
+def _excuse(title: str, error: Exception) -> str:
+    return plain(f'The plot "{title}" cannot be made. {why_missing(error)}')
+
+
+def _sketch(screen: Screen, plot: Plot) -> Sketch:
+    """Until the check ends, its markers say so, and the stamp is left out so that nothing moves."""
     try:
         with drafting(not screen.is_checked):
             chart = plot.make()
-        svg = draw_svg(chart, plot.title, screen.stamp if screen.is_checked else "", outlines=False)
     except Exception as error:
-        return Figure("", plain(f'The plot "{plot.title}" cannot be made. {why_missing(error)}'))
-    return Figure(svg, screen.caption(chart))
+        return Sketch(None, plot.title, "", _excuse(plot.title, error))
+    return Sketch(chart, plot.title, screen.stamp if screen.is_checked else "", screen.caption(chart))
 
 
-def figures(state: bytes, names: Sequence[str]) -> dict[str, Figure]:
-    """Plots by name. Until the check ends, their markers say so, and the stamp is left out so that nothing moves."""
+def sketches(state: bytes, names: Sequence[str]) -> list[Sketch]:
+    """The data of plots, which may share their closed forms."""
     screen = Screen.of(state)
-    return {name: _figure(screen, screen.plot(name)) for name in names}
+    return [_sketch(screen, screen.plot(name)) for name in names]
+
+
+def figure(sketch: Sketch) -> Figure:
+    """One plot's picture."""
+    try:
+        svg = draw_svg(sketch.chart, sketch.title, sketch.stamp, outlines=False) if sketch.chart else ""
+    except Exception as error:
+        return Figure("", _excuse(sketch.title, error))
+    return Figure(svg, sketch.caption)

@@ -43,6 +43,8 @@ class _Reporter:
 def _work(pipe: Connection) -> None:
     """Run jobs until the pipe closes. Ctrl-C is left to the server, which ends its workers."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if sys.platform != "win32":
+        os.nice(5)  # The browser and the server come first.
     import qds_ref.app.warm  # noqa: F401
 
     with suppress(EOFError, OSError):

@@ -74,7 +74,8 @@ class Variants:
 
     At the design's `own` values the run's cross-checked rows are used. At the others of `grid`, `change` gives the
     keys to replace in the design, where None removes a key. The values of `first` are computed before those of
-    `grid`. `fixed` picks among rows that other inputs tell apart.
+    `grid`. `fixed` picks among rows that other inputs tell apart. With `together`, `change` takes several values for
+    one variant, which is quicker than a variant for each.
     """
 
     def __init__(
@@ -84,29 +85,41 @@ class Variants:
         key: str,
         own: Sequence[float],
         grid: Sequence[float],
-        change: Callable[[Any], Mapping[str, Any]],
+        change: Callable[..., Mapping[str, Any]],
         first: Sequence[float] = (),
+        together: bool = False,
         **fixed: Any,
     ) -> None:
         self.design, self.found, self.key, self.own, self.change, self.fixed = design, found, key, own, change, fixed
         rest = [value for value in grid if value not in own and value not in first]
         self._order = [*(value for value in first if value not in own), *_coarse_to_fine(rest)]
-        self._is_cut_short, self._refusal = False, ""
+        self._together, self._is_cut_short, self._refusal = together, False, ""
+
+    def _computed(self, values: Sequence[float]) -> dict[float, Sequence[Exact]]:
+        """The rows at each of the values that a design may have."""
+        keys = {key: part for key, part in {**self._written, **self.change(*values)}.items() if part is not None}
+        try:
+            return dict.fromkeys(values, closed_form.compute(parse_design(keys, "A variant of the design")).rows)
+        except InputError as error:
+            self._refusal = str(error)
+        return {x: rows for value in values if len(values) > 1 for x, rows in self._computed([value]).items()}
+
+    @cached_property
+    def _written(self) -> dict[str, Any]:
+        return self.design.as_written()
 
     @cached_property
     def _variants(self) -> dict[float, Sequence[Exact]]:
         variants: dict[float, Sequence[Exact]] = {}
-        written, start = self.design.as_written(), time.process_time()
-        for value in self._order:
+        waiting, start = self._order, time.process_time()
+        while waiting:
             will_do = _is_draft.get() and len(variants) >= _POINTS_FOR_A_DRAFT
             if time.process_time() - start > (SECONDS_FOR_A_DRAFT if will_do else SECONDS_FOR_A_CURVE):
                 self._is_cut_short = True
                 break
-            keys = {key: part for key, part in {**written, **self.change(value)}.items() if part is not None}
-            try:
-                variants[value] = closed_form.compute(parse_design(keys, "A variant of the design")).rows
-            except InputError as error:
-                self._refusal = str(error)
+            count = max(len(variants), 1) if self._together else 1  # So a step at most doubles the time spent.
+            variants |= self._computed(waiting[:count])
+            waiting = waiting[count:]
         return variants
 
     def series(self, name: str, style: str | int, quantity: str, **at: Any) -> Series:

@@ -177,8 +177,9 @@ class DecisionCurves:
             "effect",
             design.effects,
             self._effect_grid(),
-            lambda effect: self._variant(self.size, [effect]),
+            lambda *effects: self._variant(self.size, list(effects)),
             first=list(scale.named_values),
+            together=True,
             **{scale.size_key: self.size},
         )
         axis, marks = scale.axis("True", of_effects=True), scale.marks(of_effects=True)
