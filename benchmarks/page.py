@@ -16,6 +16,7 @@ DESIGNS = {
     "orr-one-arm": "trial.n",
     "bayesian-mean": "trial.n",
     "pfs-futility": "trial.events",
+    "predictive-futility": "trial.n",
     "rates-score": "trial.n",
     "mixture-prior": "trial.n",
 }

@@ -4,6 +4,7 @@ import io
 import subprocess
 import sys
 import time
+from xml.etree import ElementTree
 
 import openpyxl
 import psutil
@@ -19,6 +20,7 @@ from qds_ref.app.workers import Workers
 from qds_ref.designs.reading import read_design, read_document
 from qds_ref.errors import InputError
 from qds_ref.harness.settings import Settings
+from qds_ref.reports import variants
 
 DATA = EXAMPLES / "readout-survival.csv"
 
@@ -167,3 +169,18 @@ def test_cancelling_a_job_ends_its_process(tmp_path):
         return await workers.run(tmp_path, abs, -3)
 
     assert asyncio.run(scenario()) == 3
+
+
+def test_a_slow_curve_is_a_draft_that_says_so_until_the_check_ends(uploads, monkeypatch):
+    monkeypatch.setattr(variants, "SECONDS_FOR_A_DRAFT", -1)
+    monkeypatch.setattr(variants, "SECONDS_FOR_A_CURVE", 60)
+    early = results.preview((EXAMPLES / "orr-one-arm.toml").read_text(), uploads)
+    late = results.cross_check(early.state, lambda *_: None)
+    (draft,), (full,) = (results.sketches(each.state, ["cutoffs-by-size"]) for each in (early, late))
+    few, every = ({point.x: point.y for point in each.chart.panels[0].series[0].points} for each in (draft, full))
+    assert list(every) == list(range(8, 51))
+    assert {8, 25, 50} <= few.keys()
+    assert few.items() < every.items()
+    assert f"Until the cross-check ends, straight lines join just {len(few)} points." in draft.caption
+    assert "straight lines" not in full.caption
+    assert "Go cut-off" in ElementTree.fromstring(results.figure(full).svg).itertext()

@@ -7,8 +7,25 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from qds_ref.designs.reading import parse_design
+from qds_ref.harness.runs import run_design
+from qds_ref.harness.suite import Case
 from qds_ref.reports import page
-from tests.reports.pages import CASES, column, data, panels, report_on, report_on_own, run_of, shaded, words
+from qds_ref.reports.description import ResultRows
+from qds_ref.reports.variants import Variants
+from tests.reports.pages import (
+    CASES,
+    RULE,
+    SETTINGS,
+    column,
+    data,
+    panels,
+    report_on,
+    report_on_own,
+    run_of,
+    shaded,
+    words,
+)
 
 pytestmark = pytest.mark.usefixtures("no_excuses_and_no_clock")
 
@@ -72,6 +89,7 @@ def test_curves_follow_the_formula_and_only_the_designs_own_points_count_as_cros
         ("pfs-futility", "zones sampling cutoffs-by-size probabilities-by-size probabilities-by-effect interim-timing"),
         ("interim-difference-no-more-controls", "probabilities-by-size interim-timing"),
         ("assurance-exponential", "assurance-by-size priors conditional-assurance"),
+        ("gsb-two-looks", "cutoffs-by-size probabilities-by-size"),
     ],
 )
 def test_property_a_curve_passes_through_its_cross_checked_points(name, plots, undrawn):
@@ -110,6 +128,41 @@ def test_each_plot_is_saved_with_the_results_that_it_shows(name, plots):
         for row in data(shown, plot):
             drawn = [float(row[axis]) for axis in "xy" if row[axis]]
             assert all(results[result] in drawn for result in row["result"].split())
+
+
+@pytest.mark.parametrize(("looks", "kept"), [({"n": [10, 20]}, "planned size"), ({"fraction": [0.3, 0.6]}, "share")])
+def test_a_trial_with_looks_has_at_each_size_the_results_of_a_run_at_that_size(looks, kept, undrawn):
+    keys = {
+        "analysis": "decision",
+        "endpoint": {"type": "binary", "better": "higher"},
+        "rule": RULE,
+        "interim": {"purpose": "both", **looks},
+        "truth": {"effect": 0.25},
+    }
+    shown = report_on_own(**keys, trial={"n": 30})
+    run = run_design(Case("other", parse_design(keys | {"trial": {"n": 47}})), SETTINGS)
+    expected = {row.quantity: row.closed_form for row in run.results if row.verdict == "agree"}
+    for plot, name, quantity in (
+        ("probabilities-by-size", "Go", "p_go"),
+        ("probabilities-by-size", "Stop", "p_stop"),
+        ("cutoffs-by-size", "Go cut-off", "go_cutoff"),
+        ("cutoffs-by-size", "Stop cut-off", "stop_cutoff"),
+    ):
+        assert column(data(shown, plot, name=name, x="47"), "y") == pytest.approx([expected[quantity]])
+    assert f"A look keeps its {kept}" in words(shown)
+
+
+def test_a_refused_value_costs_a_curve_none_of_those_that_were_computed_with_it():
+    design, grid = CASES["orr-one-arm"].design, [0.05, 0.1, 0.25, 0.5, 0.6, 0.7, 0.8, 0.9, 1.5, 0.95]
+    found = ResultRows(run_of("orr-one-arm"))
+    alone, together = (
+        Variants(design, found, "effect", [], grid, lambda *x: {"truth": {"effect": list(x)}}, together=flag)
+        .series("Go", "go", "p_go")
+        .points
+        for flag in (False, True)
+    )
+    assert [point.x for point in together] == sorted(set(grid) - {1.5})
+    assert together == alone
 
 
 def test_a_slow_design_says_why_a_curve_is_missing(no_curves):

@@ -35,8 +35,6 @@ from qds_ref.reports.zones import Zones
 
 _MOST_PANELS = 3
 _MOST_IN_WORDS = 6
-_OTHER_TRUTH = "What if the drug is better or worse?"
-_OTHER_SIZE = "What if the trial were smaller or larger?"
 
 
 def describe(design: DecisionDesign, found: ResultRows) -> Description:
@@ -50,9 +48,7 @@ def describe(design: DecisionDesign, found: ResultRows) -> Description:
         Plot(
             "sampling", "Where the trial's result is likely to fall", page.distributions, "What might the trial show?"
         ),
-        Plot("probabilities-by-effect", "Chance of each decision, by true effect", curves.by_effect, _OTHER_TRUTH),
-        Plot("probabilities-by-size", "Chance of each decision, by size of trial", curves.by_size, _OTHER_SIZE),
-        Plot("cutoffs-by-size", "Cut-offs, by size of trial", curves.cutoffs, _OTHER_SIZE),
+        *curves.plots(),
     ]
     if design.interim is not None:
         plots.append(

@@ -19,7 +19,7 @@ from qds_ref.reports.chart import (
     zone_shown,
 )
 from qds_ref.reports.closed_form_parts import control_size
-from qds_ref.reports.description import ResultRows, spread_out
+from qds_ref.reports.description import Plot, ResultRows, spread_out
 from qds_ref.reports.scale import EffectScale, capital, joined
 from qds_ref.reports.variants import Variants, resized, sizes_around, whole_numbers
 from qds_ref.reports.words import truth_words
@@ -27,6 +27,8 @@ from qds_ref.reports.words import truth_words
 _EFFECTS = 49
 _TIMINGS = 33
 _MOST_EFFECTS = 3
+_OTHER_TRUTH = "What if the drug is better or worse?"
+_OTHER_SIZE = "What if the trial were smaller or larger?"
 
 
 def shown_effects(design: DecisionDesign, scale: EffectScale) -> list[float]:
@@ -66,6 +68,14 @@ class DecisionCurves:
         self.parts = [part for part in ("super_go", "go", "stop") if found.all(f"{part}_cutoff")]
         sizes = sizes_around(design.trial.sizes, design.endpoint, self.timing_size * self.can_end)
         self._sizes = Variants(design, found, scale.size_key, design.trial.sizes, sizes, self._variant)
+
+    def plots(self) -> list[Plot]:
+        """GOahead's three graphs."""
+        return [
+            Plot("probabilities-by-effect", "Chance of each decision, by true effect", self.by_effect, _OTHER_TRUTH),
+            Plot("probabilities-by-size", "Chance of each decision, by size of trial", self.by_size, _OTHER_SIZE),
+            Plot("cutoffs-by-size", "Cut-offs, by size of trial", self.cutoffs, _OTHER_SIZE),
+        ]
 
     def _variant(self, size: int, effects: list[float] | None = None) -> dict[str, Any]:
         design = self.design
@@ -112,6 +122,9 @@ class DecisionCurves:
             for effect in self.effects
         ]
         caption = "What a smaller or a larger trial would do under the same rule."
+        if self.can_end:
+            kept = "share of the trial" if self.design.interims[-1].fraction else "planned size"
+            caption += f" A look keeps its {kept}."
         return Chart(panels, caption + self._notes() + self._size_note(self._sizes))
 
     def cutoffs(self) -> Chart:
@@ -142,6 +155,7 @@ class DecisionCurves:
         if self.design.endpoint.is_rate_ratio and not scale.counts:
             caption += " A line has a gap where its cut-off is zero, infinite or undefined, or where there is none."
         caption += " A count on a line meets its rule." * scale.counts
+        caption += " The lines are those of the final analysis." * bool(design.interims)
         if self.design.conventions.two_arm_rates == "normal_approximation":
             caption += f" These cut-offs are nominal, for a true difference of {scale.effect(effect)}."
         elif self.design.endpoint.variance == "estimated" or (not scale.counts and self.design.control is not None):

@@ -48,9 +48,9 @@ def describe(design: DecisionDesign, found: ResultRows) -> Description:
             Plot("endings", "Chance of ending, by look", page.endings, "When is the trial likely to end?"),
         ]
     if not page.controls:
-        curves = DecisionCurves(design, found, page.scale, page.effects)
-        title, heading = "Chance of each decision, by true effect", "What if the drug is better or worse?"
-        plots.append(Plot("probabilities-by-effect", title, curves.by_effect, heading))
+        curves = DecisionCurves(design, found, page.scale, page.effects).plots()
+        # Cut-offs that the design gives are the same at every size.
+        plots += [plot for plot in curves if plot.name != "cutoffs-by-size" or not design.rule.has_cutoff]
     own = list(schedule.of_trial_with_looks(design, design.trial, design.interims))
     if design.truth.effect is None:
         own.append(Assumption("truth.effect", "the true effects are the rule's target and minimum"))
