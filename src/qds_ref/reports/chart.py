@@ -59,6 +59,8 @@ class Series:
     points: Sequence[Point]
     style: str | int = 0
     kind: Literal["line", "bars", "area", "points", "guide"] = "line"
+    #: On a steep line, a label above or below its point would seem to belong to a neighbour.
+    labels_beside: bool = False
 
 
 @dataclass(frozen=True)

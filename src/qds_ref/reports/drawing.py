@@ -257,7 +257,9 @@ def _draw_points(axes: "Axes", series: Series, panel: Panel) -> None:
     for point, y in points:
         if point.label:
             offset, side = (0, 9), _side(axes, point.x, point.label)
-            if panel.y is not None and y > sum(axes.get_ylim()) / 2:
+            if series.labels_beside and _share(axes, point.x) + _LETTER * (len(point.label) + 2) < 1:
+                offset, side = (9, -7), "left"
+            elif panel.y is not None and y > sum(axes.get_ylim()) / 2:
                 offset = (0, -16)
             words: dict[str, Any] = {"ha": side, "size": 8.5, "bbox": _HALO, "zorder": 4.5}
             axes.annotate(point.label, (point.x, y), offset, textcoords="offset points", **words)

@@ -31,9 +31,13 @@ def _roc(design: ThresholdDesign, found: ResultRows) -> Chart:
         is_clear = all(abs(here.x - each.x) > 0.12 or abs((here.y or 0) - (each.y or 0)) > 0.12 for each in labelled)
         points.append(here if is_clear else replace(here, label=""))
         labelled += [here] * is_clear
-    series = [Series("Thresholds", points), Series("No better than chance", [Point(0, 0), Point(1, 1)], kind="guide")]
+    series = [
+        Series("Thresholds", points, labels_beside=True),
+        Series("No better than chance", [Point(0, 0), Point(1, 1)], kind="guide"),
+    ]
     if (best := found.number("best_threshold")) is not None:
-        series.append(Series("Best threshold", [point("best_", f"Best: {threshold(best)}")], kind="points"))
+        chosen = point("best_", f"Best: {threshold(best)}")
+        series.append(Series("Best threshold", [chosen], kind="points", labels_beside=True))
     x, y = (
         chance_axis("Chance of Go if the truth misses the minimum (false positives)"),
         "Chance of Go if the truth reaches the minimum (true positives)",
