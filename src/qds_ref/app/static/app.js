@@ -102,7 +102,7 @@
     state.revision += 1;
     byId(name).classList.add("edited");
     clearTimeout(state.timer);
-    const pause = target.matches("textarea") ? 3 * PAUSE : target.type === "text" ? PAUSE : 0;
+    const pause = target.matches("textarea") ? 2 * PAUSE : target.type === "text" ? PAUSE : 0;
     state.timer = setTimeout(() => sendEdit(name), pause);
   });
 
