@@ -216,9 +216,8 @@ class DecisionCurves:
         scale, key = self.scale, self.scale.size_key
         most = 2 * _TIMINGS if self.design.endpoint.is_rate else _TIMINGS
         timings = whole_numbers(max(self.size // 10, 1), self.size - 1, most)
-        variants = Variants(
-            self.design, self.found, "timing", [self.timing_size], timings, self._timed, (), **{key: self.size}
-        )
+        at: dict[str, Any] = {key: self.size}
+        variants = Variants(self.design, self.found, "timing", [self.timing_size], timings, self._timed, **at)
         axis, planned = scale.size_axis(" at the interim"), Mark(f"Planned: {self.timing_size:,}", self.timing_size)
         if self.can_end:
             caption = "An early Stop shortens the trial, and adds to the risk of stopping a good drug."
