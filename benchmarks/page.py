@@ -20,7 +20,8 @@ DESIGNS = {
     "rates-score": "trial.n",
     "mixture-prior": "trial.n",
 }
-_FACTORS = (1.1, 1.4, 1.2, 1.5, 1.3)
+#: A multiple of the example's size, and the milliseconds from its graphs to the next edit.
+_EDITS = ((1.1, 100), (1.4, 300), (1.2, 500), (1.5, 700), (1.3, 900))
 _STATUS = "#design:not(.edited) .status[data-stage=ended]"
 
 #: Gives the seconds from the next keystroke until the words, and until all three graphs, are current and painted.
@@ -74,7 +75,7 @@ def _spread(times: list[float]) -> str:
     return f"{median(times):.2f} s ({min(times):.2f} to {max(times):.2f})"
 
 
-def table(repeats: int) -> Iterator[tuple[str, ...]]:
+def table(_repeats: int) -> Iterator[tuple[str, ...]]:
     """Edits of the size: when the page is at rest, and while it is still busy with the edit before."""
     yield "Example", "Rule, cut-offs and probabilities", "Three graphs, from rest", "Three graphs, while busy"
     with _opened() as page:
@@ -84,10 +85,10 @@ def table(repeats: int) -> Iterator[tuple[str, ...]]:
             page.locator("#design [data-action=example]").click()
             _rest(page)
             size, rested, busy = int(page.locator(f"#design [name='{key}']").input_value().split(",")[-1]), [], []
-            for turn in range(repeats * len(_FACTORS) // 3):
-                larger = round(size * _FACTORS[turn % len(_FACTORS)])
+            for factor, pause in _EDITS:
+                larger = round(size * factor)
                 rested.append(_edit(page, key, larger))
-                page.wait_for_timeout(100 + 200 * (turn % len(_FACTORS)))
+                page.wait_for_timeout(pause)
                 busy.append(_edit(page, key, larger + 1))
                 _rest(page)
             words = [each[0] for each in rested + busy]

@@ -10,7 +10,7 @@ from qds_ref.app.uploads import Uploads
 with suppress(Exception):
     for _name in ("orr-one-arm", "biomarker-ratio"):
         _shown = results.preview((EXAMPLES / f"{_name}.toml").read_text(encoding="utf-8"), Uploads(EXAMPLES))
-        results.figure(*results.sketches(_shown.state, ["probabilities-by-effect"]))
+    results.figure(*results.sketches(_shown.state, ["probabilities-by-effect"]))
 
 # A search for garbage among all that is loaded would take as long as a plot, and copy the memory that forks share.
 gc.collect()

@@ -102,7 +102,10 @@ class Variants:
             return dict.fromkeys(values, closed_form.compute(parse_design(keys, "A variant of the design")).rows)
         except InputError as error:
             self._refusal = str(error)
-        return {x: rows for value in values if len(values) > 1 for x, rows in self._computed([value]).items()}
+        if len(values) == 1:
+            return {}
+        # One refused value must not cost the others their points.
+        return {value: rows for each in values for value, rows in self._computed([each]).items()}
 
     @cached_property
     def _written(self) -> dict[str, Any]:
